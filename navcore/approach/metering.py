@@ -62,7 +62,8 @@ class LightMeter:
         most = _MOST_CHANGE if self.is_calibrated else math.inf
         seen_dn = self._peak_dn(picture, sighting, radius_px)
         if Flag.SATURATED in sighting.flags or seen_dn == math.inf:
-            self._peak_factor *= _CUT_IF_SATURATED
+            if _could_saturate(sighting, picture):
+                self._peak_factor *= _CUT_IF_SATURATED
         elif seen_dn > 0:
             self._peak_factor = _moved(self._peak_factor, seen_dn / peak_dn, most)
         if sighting.flux_dn is not None and sighting.flux_dn > 0:
@@ -97,6 +98,11 @@ class LightMeter:
         if peak_dn >= (picture.saturation_dn or math.inf):
             return math.inf
         return peak_dn - self._camera.detector.bias_dn
+
+
+def _could_saturate(sighting: Sighting, picture: Picture) -> bool:
+    """If all of the body's light would not fill a pixel, it is a star beside it that saturates."""
+    return sighting.flux_dn is None or sighting.flux_dn > _FILL * (picture.saturation_dn or 0)
 
 
 def _moved(old: float, new: float, most: float) -> float:

@@ -19,7 +19,7 @@ from pipelines.validation import Check, Run
 from pipelines.validation._approaches import CELLS, TABLE_4
 
 # Keeps the runs apart from all those on which the design was chosen.
-FIRST_SEED = 400_000
+FIRST_SEED = 500_000
 
 
 def validate(run: Run) -> Iterator[Check | Part]:

@@ -149,6 +149,12 @@ def test_doubtful_sightings_are_not_taken_for_a_change_of_course():
     assert mission.fly(27, Keep()).figures["hit"]
 
 
+def test_a_saturated_star_beside_the_body_does_not_shorten_the_exposure():
+    star = {"faults.star_magnitude": 5}
+    mission = read_plan("impactor", {**HARDEST, **star}, seed=400_000).cases[0].mission
+    assert mission.fly(86, Keep()).figures["hit"]
+
+
 def test_the_added_star_is_in_the_bodys_window_and_outshines_it():
     frames = []
     keep = Keep(frames=lambda frame, _: frames.append(frame))
