@@ -6,9 +6,12 @@ from pathlib import Path
 from meshes.support.documents import read_document
 from meshes.support.errors import InputError
 from meshes.support.files import atomic_write
-from navcore.imaging.landmarks.catalogue import MOST_LANDMARKS, LandmarkCatalogue
+from navcore.imaging.landmarks.catalogue import MOST_LANDMARKS, LandmarkCatalogue, choose_landmarks
 from pipelines.files.records import FORMAT_VERSION, Record, heading, json_document
 from pipelines.files.sections import blamed_on
+from pipelines.files.toml import Overrides
+from pipelines.scene.file import read_scene_file
+from pipelines.scene.sources import Sources
 
 _KIND = "landmarks"
 _MOST_BYTES = 500 * MOST_LANDMARKS
@@ -16,14 +19,29 @@ _MOST_BYTES = 500 * MOST_LANDMARKS
 
 def save_landmarks(catalogue: LandmarkCatalogue, path: str | os.PathLike[str]) -> None:
     """Write a catalogue. An earlier catalogue at that path is replaced, and nothing else is."""
-    path = Path(path)
+    _save(catalogue, Path(path), {})
+
+
+def save_landmarks_of_scene(scene: Path, overrides: Overrides, count: int, path: Path) -> None:
+    """Choose landmarks on a scene file's first body, and save them with what they came from."""
+    file, table = read_scene_file(scene, overrides)
+    sources = Sources(scene.parent)
+    with blamed_on(scene):
+        bodies = file.scene(sources).bodies
+    if not bodies:
+        raise InputError(f"{scene} has no [body] on which to choose landmarks. Add one.")
+    origin = {"seed": file.seed, "settings": table, "input_sha256": sources.digests}
+    _save(choose_landmarks(bodies[0].shape, count), path, origin)
+
+
+def _save(catalogue: LandmarkCatalogue, path: Path, origin: Record) -> None:
     if path.exists() and not _is_catalogue(path):
         raise InputError(f"{path} exists and is not a catalogue of landmarks. Give another name.")
     rows = zip(catalogue.id.tolist(), catalogue.points_m.tolist(), strict=True)
     landmarks = [{"id": number, "point_m": point_m} for number, point_m in rows]
     path.parent.mkdir(parents=True, exist_ok=True)
     with atomic_write(path) as file:
-        file.write(json_document({**heading(_KIND), "landmarks": landmarks}))
+        file.write(json_document({**heading(_KIND), **origin, "landmarks": landmarks}))
 
 
 def load_landmarks(path: str | os.PathLike[str]) -> LandmarkCatalogue:

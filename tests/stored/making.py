@@ -8,13 +8,13 @@ from unittest import mock
 
 import pipelines
 from meshes import load_shape, save_shape
-from navcore import choose_landmarks
 from pipelines.campaign.folder import LOCK_NAME
 from pipelines.dataset.file import DatasetFile
 from pipelines.files.records import halflit_version, json_document
 from pipelines.files.sections import all_keys
 from pipelines.missions.mission import MISSION_NAMES, mission_type
 from pipelines.missions.scenario import CameraScenario
+from pipelines.navigation.catalogue_file import save_landmarks_of_scene
 from pipelines.reports.page import Picture
 from pipelines.scene.file import SceneFile
 from tests.pipelines.helpers import write
@@ -95,8 +95,7 @@ def write_quick_samples(folder):
     pipelines.render_scene(scene, folder / "render")
     dataset = write(folder, DATASET, "dataset.toml")
     pipelines.write_dataset(dataset, folder / "dataset", executor=ONE_JOB)
-    shape = pipelines.load_scene(scene).bodies[0].shape
-    pipelines.save_landmarks(choose_landmarks(shape, 8), folder / "landmarks.json")
+    save_landmarks_of_scene(scene, (), 8, folder / "landmarks.json")
     with mock.patch.multiple("pipelines.bias.running", _plots=lambda _: {}, study_page=_no_page):
         study = pipelines.BiasStudy(**STUDY, attitudes=2)
         pipelines.run_bias_study(study, folder / "bias", executor=ONE_JOB)

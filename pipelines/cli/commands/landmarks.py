@@ -3,7 +3,6 @@ from typing import Annotated
 
 import typer
 
-import pipelines
 from pipelines.cli.options import Overrides
 
 
@@ -16,13 +15,9 @@ def command(
     overrides: Overrides = None,
 ) -> None:
     """Choose landmarks on a body, for `navigate` and datasets."""
-    import navcore
-    from meshes import InputError
     from pipelines.cli.feedback import compile_notice
+    from pipelines.navigation.catalogue_file import save_landmarks_of_scene
 
     with compile_notice():
-        bodies = pipelines.load_scene(scene, overrides or ()).bodies
-        if not bodies:
-            raise InputError(f"{scene} has no [body] on which to choose landmarks. Add one.")
-        pipelines.save_landmarks(navcore.choose_landmarks(bodies[0].shape, count), output)
+        save_landmarks_of_scene(scene, overrides or (), count, output)
     print(f"Wrote {count} landmarks to {output}")

@@ -5,6 +5,7 @@ import pytest
 from PIL import Image
 
 import meshes
+import navcore
 import pipelines
 from pipelines.validation._poses import position_errors
 from tests.pipelines.helpers import project_with_opencv, write
@@ -62,6 +63,16 @@ def test_navigate_recovers_the_rendered_pose_from_a_catalogue_file(halflit, fold
 def test_navigate_says_what_is_wrong(halflit, arguments, status, message):
     code, out, err = halflit("navigate", "out/image.fits", "scene.toml", *arguments.split())
     assert (code, out) == (status, "") and message in err
+
+
+def test_a_catalogue_can_be_made_again_from_what_it_records(halflit, folder):
+    options = ["--count", "9", "--set", "seed=7", "--set", "body.diameter_m=80"]
+    assert halflit("landmarks", "scene.toml", "-o", "small.json", *options)[0] == 0
+    record = json.loads((folder / "small.json").read_text())
+    assert record["seed"] == 7 and record["input_sha256"]
+    again = pipelines.load_scene(write(folder, "", "empty.toml"), record["settings"])
+    chosen = navcore.choose_landmarks(again.bodies[0].shape, 9)
+    assert (chosen.points_m == pipelines.load_landmarks("small.json").points_m).all()
 
 
 def test_a_catalogue_replaces_no_other_file(halflit, folder):
